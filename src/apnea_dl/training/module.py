@@ -3,7 +3,7 @@
 import copy
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import torch
@@ -17,6 +17,7 @@ from apnea_dl.errors import ApneaError
 from apnea_dl.models.base import Network, cross_entropy
 from apnea_dl.tasks import UNLABELLED
 from apnea_dl.training.datamodule import Batch
+from apnea_dl.training.muon import KernelMuon
 
 AVERAGE_EVERY = 4  # steps; successive weights differ too little to be worth each one
 WARM_UP_SHARE = 0.1
@@ -32,6 +33,8 @@ class Schedule:
     anneal: bool = False  # warm up, then a cosine to zero
     slide: bool = False  # move each window by up to half its length, towards one of its class
     average_steps: int = 0  # the span of a running average of the weights; 0 for none
+    optimizer: Literal["adamw", "muon"] = "adamw"
+    balance_subjects: bool = False  # draw each subject as often, however long they were recorded
 
     def __post_init__(self) -> None:
         for name in ("max_epochs", "batch_size", "lr"):
@@ -66,12 +69,7 @@ class Learner(LightningModule):
         return out_of_patience or len(self.history) >= self.schedule.max_epochs
 
     def configure_optimizers(self) -> Any:
-        optimizer = torch.optim.AdamW(
-            self.network.parameters(),
-            self.schedule.lr,
-            weight_decay=self.schedule.weight_decay,
-            fused=not self.trainer.gradient_clip_val,  # Lightning cannot clip a fused step in AMP
-        )
+        optimizer = self._build_optimizer()
         if not self.schedule.anneal:
             return optimizer
         steps = self.trainer.estimated_stepping_batches
@@ -82,6 +80,13 @@ class Learner(LightningModule):
 
         scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, factor)
         return [optimizer], [{"scheduler": scheduler, "interval": "step"}]
+
+    def _build_optimizer(self) -> torch.optim.Optimizer:
+        weights, lr, decay = self.network.parameters(), self.schedule.lr, self.schedule.weight_decay
+        if self.schedule.optimizer == "muon":
+            return KernelMuon(weights, lr, decay)
+        fused = not self.trainer.gradient_clip_val  # Lightning cannot clip a fused step in AMP
+        return torch.optim.AdamW(weights, lr, weight_decay=decay, fused=fused)
 
     def on_train_epoch_start(self) -> None:
         # A seed an epoch makes a resumed run draw the same dropout and augmentation.

@@ -14,6 +14,4 @@ split:
   val_folds: 4
 model:
   max_epochs: 100
-trainer:
-  precision: bf16-mixed
 score_test: false

@@ -15,5 +15,3 @@ split:
   val_folds: 0
 model:
   max_epochs: 100
-trainer:
-  precision: bf16-mixed
