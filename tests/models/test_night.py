@@ -6,6 +6,7 @@ from apnea_dl.models import build_model
 from apnea_dl.models.layers import moving_mean
 from apnea_dl.models.night_augment import Augmentation
 from apnea_dl.recipe import Recipe
+from apnea_dl.tasks import UNLABELLED
 from apnea_dl.training.checkpoint import Checkpoint
 from apnea_dl.training.export import convert
 
@@ -30,6 +31,19 @@ def test_every_channel_reaches_the_loss():
     x = torch.randn(2, network.crop_windows, 240, 3, requires_grad=True)
     network.loss(x / 10, torch.ones(2, network.crop_windows, dtype=torch.long)).backward()
     assert x.grad.abs().sum((0, 1, 2)).min() > 0
+
+
+def test_each_head_learns_and_only_from_labelled_minutes():
+    torch.manual_seed(0)
+    network = build_model("night", (240, 1), 2, crop_minutes=6)
+    x = torch.randn(2, network.crop_windows, 240, 1) / 10
+    apnea = torch.ones(2, network.crop_windows, dtype=torch.long)
+    assert network.loss(x, apnea * UNLABELLED) == 0
+
+    network.loss(x, apnea).backward()
+    # A head that starts at zero says one half, which is 0.5 short of the label.
+    assert [head.bias.grad.item() for head in network.training_heads] == pytest.approx([-0.5] * 2)
+    assert network.head.bias.grad[1] < 0 < network.head.bias.grad[0]
 
 
 def test_labels_follow_the_signal_when_time_is_stretched():

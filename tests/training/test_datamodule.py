@@ -44,16 +44,3 @@ def test_crops_stay_in_one_record_and_a_short_one_is_padded(draw):
         ((1, 2, 3, 4, 5), (0, -1, 1, 1, 0)),
         ((6, 7, 8, 0, 0), (0, 0, 1, -1, -1)),
     }
-
-
-def test_balanced_subjects_are_drawn_equally_often(tmp_path):
-    np.arange(9, dtype=np.float32).tofile(tmp_path / "values")
-    # One subject has the first and last record, and 6 of the 8 labelled windows.
-    windows = Windows(tmp_path / "values", (1, 1), LABELS, np.array([0, 6, 8, 9]), ("a", "b", "a"))
-    data = WindowData(windows, None, 8, None, False, seed=0, balance_subjects=True)
-    drawn = []
-    for epoch in range(500):
-        data.trainer = SimpleNamespace(current_epoch=epoch, world_size=1, global_rank=0)
-        drawn += [x.flatten().int().numpy() for x, _ in data.train_dataloader()]
-    shares = np.bincount(np.concatenate(drawn)) / 4000
-    np.testing.assert_allclose(shares, np.array([1, 1, 0, 1, 1, 1, 3, 3, 1]) / 12, atol=0.02)

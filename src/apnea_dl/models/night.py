@@ -1,5 +1,7 @@
 """The whole-night model: a convolutional encoder down to one step a minute, then an LSTM."""
 
+import math
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
@@ -35,40 +37,58 @@ class Night(SequenceNetwork):
             *(Residual(middle, dilation) for dilation in (1, 2)),
             _stage(middle, wide, 4, stride=2),  # every 6 s, seeing a few cycles of apnea
             *(Residual(wide, dilation) for dilation in (1, 2, 4, 8)),
-            nn.AvgPool2d((1, 5)),
-            nn.Dropout(dropout),
-            _stage(wide, wide, 4, stride=2),  # every minute
-            *(Residual(wide, dilation, dropout) for dilation in (1, 2, 4)),
+        )
+        self.to_minutes = nn.Sequential(
+            nn.AvgPool2d((1, 5)), nn.Dropout(dropout), _stage(wide, wide, 4, stride=2)
         )
         self.lstm = nn.LSTM(wide, wide // 2, batch_first=True, bidirectional=True)
         self.head = nn.Linear(wide, n_classes)
+        self.training_heads = nn.ModuleList(nn.Linear(wide, 1) for _ in range(2))
+        for weights in self.training_heads.parameters():
+            nn.init.zeros_(weights)  # so that new heads do not jolt a network being fine-tuned
 
     def forward(self, x: Tensor) -> Tensor:
-        return self._classify(_join_minutes(x))
+        return self._classify(self._encode(_join_minutes(x))[1])
 
     def loss(self, x: Tensor, y: Tensor) -> Tensor:
+        """Each stage must find apnea by itself, so that the LSTM cannot lean on context alone."""
         series, apnea, weight = self.augmentation(_join_minutes(x), y)
-        log_p = self._classify(series).log_softmax(-1)
-        losses = -apnea * log_p[..., 1] - (1 - apnea) * log_p[..., 0]
-        return (losses * weight).sum() / weight.sum().clamp(min=1)
+        steps, minutes = self._encode(series)
+        step_head, minute_head = self.training_heads
+        # A minute is apnea if any part of it is, hence a soft maximum over its steps.
+        by_step = step_head(steps).float().reshape(*apnea.shape, -1)
+        log_odds = [
+            by_step.logsumexp(-1) - math.log(by_step.shape[-1]),
+            minute_head(minutes).float()[..., 0],
+            self._classify(minutes).diff()[..., 0],
+        ]
+        losses = sum(
+            F.binary_cross_entropy_with_logits(each, apnea, weight, reduction="sum")
+            for each in log_odds
+        )
+        return losses / weight.sum().clamp(min=1)
 
-    def _classify(self, series: Tensor) -> Tensor:
+    def _encode(self, series: Tensor) -> tuple[Tensor, Tensor]:
+        """Features every 6 s, and every minute."""
         views = _view_rhythm(series[..., 0])
         for channel in series.unbind(-1)[1:]:
             views += _view_amplitude(channel)
-        minutes = from_rows(self.encoder(to_rows(torch.stack(views, -1)))).float()
+        steps = self.encoder(to_rows(torch.stack(views, -1)))
+        return from_rows(steps), from_rows(self.to_minutes(steps)).float()
+
+    def _classify(self, minutes: Tensor) -> Tensor:
         # These layers cost next to nothing, and half precision would blur the LSTM's memory.
         with torch.autocast(minutes.device.type, enabled=False):
             return self.head(minutes + self.lstm(minutes)[0])
 
 
 class Residual(nn.Module):
-    def __init__(self, width: int, dilation: int, dropout: float = 0.0) -> None:
+    def __init__(self, width: int, dilation: int) -> None:
         super().__init__()
-        self.stage, self.dropout = _stage(width, width, 3, dilation=dilation), nn.Dropout(dropout)
+        self.stage = _stage(width, width, 3, dilation=dilation)
 
     def forward(self, x: Tensor) -> Tensor:
-        return x + self.dropout(self.stage(x))
+        return x + self.stage(x)
 
 
 def _stage(n_in: int, n_out: int, kernel: int, stride: int = 1, dilation: int = 1) -> nn.Module:

@@ -41,12 +41,10 @@ class WindowData(LightningDataModule):
         crop_windows: int | None,
         slide: bool,
         seed: int,
-        balance_subjects: bool = False,
     ) -> None:
         super().__init__()
         self.train, self.val, self.slide = train, val, slide
         self.batch_size, self.crop_windows, self.seed = batch_size, crop_windows, seed
-        self.chances = train.balance_subjects() if balance_subjects else None
 
     def train_dataloader(self) -> Batches:
         assert self.trainer is not None
@@ -56,10 +54,7 @@ class WindowData(LightningDataModule):
 
         def generate() -> Iterator[Batch]:
             rng = np.random.default_rng([self.seed, trainer.current_epoch])
-            if self.chances is None:
-                order = rng.permutation(labelled)
-            else:
-                order = rng.choice(labelled, len(labelled), p=self.chances)
+            order = rng.permutation(labelled)
             # Wrapping around fills the last batch, and gives every process as many steps.
             picks = np.resize(order, (steps, trainer.world_size, self.batch_size))
             for rows in picks[:, trainer.global_rank]:

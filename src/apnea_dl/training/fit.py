@@ -63,15 +63,7 @@ def fit_network(
         log.info("%s: resuming after epoch %d", path.stem, len(learner.history))
     if not learner.history or not learner.finished:
         crop_windows = getattr(network, "crop_windows", None)
-        data = WindowData(
-            train,
-            val,
-            schedule.batch_size,
-            crop_windows,
-            schedule.slide,
-            seed,
-            schedule.balance_subjects,
-        )
+        data = WindowData(train, val, schedule.batch_size, crop_windows, schedule.slide, seed)
         with _plain_messages():
             trainer = _build_trainer(engine, schedule, SaveEachEpoch(start, path), val is not None)
             trainer.fit(learner, data, ckpt_path=last if learner.history else None)

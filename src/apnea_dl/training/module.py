@@ -34,7 +34,6 @@ class Schedule:
     slide: bool = False  # move each window by up to half its length, towards one of its class
     average_steps: int = 0  # the span of a running average of the weights; 0 for none
     optimizer: Literal["adamw", "muon"] = "adamw"
-    balance_subjects: bool = False  # draw each subject as often, however long they were recorded
 
     def __post_init__(self) -> None:
         for name in ("max_epochs", "batch_size", "lr"):

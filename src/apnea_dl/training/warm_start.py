@@ -27,10 +27,14 @@ def warm_start(start: Checkpoint, source: str) -> Checkpoint:
         raise ApneaError(
             f"model.init={source} needs features={recipe.kind} features.scale={recipe.scale}."
         )
-    # Batch counters take no part in the arithmetic, so ONNX leaves them out.
-    counters = {k: v for k, v in start.model.state_dict().items() if k.endswith("_tracked")}
+    # ONNX leaves out what takes no part in a prediction.
+    unused = {
+        name: value
+        for name, value in start.model.state_dict().items()
+        if name.endswith("_tracked") or name.startswith("training_heads.")
+    }
     try:
-        start.model.load_state_dict(counters | weights)
+        start.model.load_state_dict(unused | weights)
     except RuntimeError as error:
         raise ApneaError(
             f"model.init={source} does not hold weights that fit model={start.architecture} "

@@ -21,7 +21,6 @@ class Windows:
     shape: tuple[int, int]
     labels: np.ndarray
     bounds: np.ndarray  # record i is bounds[i]:bounds[i + 1]
-    subjects: tuple[str, ...] = ()  # one a record
 
     @property
     def labelled(self) -> np.ndarray:
@@ -31,13 +30,6 @@ class Windows:
         """Where the record of each row starts and ends."""
         record = np.searchsorted(self.bounds, rows, side="right")
         return self.bounds[record - 1], self.bounds[record]
-
-    def balance_subjects(self) -> np.ndarray:
-        """A chance for each labelled window, such that all subjects have the same in total."""
-        of_record = np.unique(self.subjects, return_inverse=True)[1]
-        of_window = np.repeat(of_record, np.diff(self.bounds))[self.labelled]
-        weights = 1 / np.bincount(of_window)[of_window]
-        return weights / weights.sum()
 
     def map_values(self) -> np.ndarray:
         shape = (len(self.labels), *self.shape)
@@ -60,6 +52,4 @@ def join_windows(
                 file.write(recipe.normalise(entry.read_values()).tobytes())
         labels = [np.where(mask, entry.labels, UNLABELLED) for entry, mask in chosen]
         bounds = np.cumsum([0, *map(len, labels)])
-        subjects = tuple(entry.record.subject for entry, _ in chosen)
-        joined = np.concatenate(labels).astype(np.int64)
-        yield Windows(path, entries[0].shape, joined, bounds, subjects)
+        yield Windows(path, entries[0].shape, np.concatenate(labels).astype(np.int64), bounds)

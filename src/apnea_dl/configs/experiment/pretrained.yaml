@@ -12,6 +12,4 @@ data:
       scored_only: true
 split:
   val_folds: 4
-model:
-  max_epochs: 100
 score_test: false

@@ -13,5 +13,3 @@ data:
       scored_only: true
 split:
   val_folds: 0
-model:
-  max_epochs: 100

@@ -15,6 +15,7 @@ batch_size: 12
 lr: 0.004
 weight_decay: 0.05
 anneal: true
+optimizer: muon
 features:
   repair: true
   lead_s: 0
