@@ -14,6 +14,8 @@ from apnea_dl.tasks import UNLABELLED
 class Model(nn.Module):
     """Maps windows [batch, sample, channel] to logits [batch, class]."""
 
+    training_only: tuple[str, ...] = ()  # prefixes of the weights that no prediction uses
+
     def exhibits(self) -> list[dict[str, Any]]:
         """Tables and plots of what was learnt, in the form of `Results.exhibits`."""
         return []

@@ -18,6 +18,8 @@ BREATH, TREND, BACKGROUND = 13, 241, 1201
 class Night(SequenceNetwork):
     """Reads minutes of repaired log RR at 4 Hz, with RAMP and EDR beside it if there are any."""
 
+    training_only = ("training_heads.",)
+
     def __init__(
         self,
         shape: tuple[int, int],

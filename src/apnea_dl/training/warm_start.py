@@ -31,7 +31,7 @@ def warm_start(start: Checkpoint, source: str) -> Checkpoint:
     unused = {
         name: value
         for name, value in start.model.state_dict().items()
-        if name.endswith("_tracked") or name.startswith("training_heads.")
+        if name.endswith("_tracked") or name.startswith(start.model.training_only)
     }
     try:
         start.model.load_state_dict(unused | weights)
